@@ -173,6 +173,7 @@ def test_a_station_that_never_had_a_bike_gets_no_number():
         (lambda s, t: (s.assign(bikes="few"), t), "must hold numbers"),
         (lambda s, t: (s[:1], t), "no station with two polls"),
         (lambda s, t: (s[::72], None), "poll more often"),
+        (lambda s, t: (s.assign(bikes=4), t), "counts stand still"),
         (lambda s, t: (s[:30], None), "pass a longer record"),
         (lambda s, t: (s, t[:0]), "no trip with a start time"),
         (lambda s, t: (s, t.assign(start_station="x")), "same ids or names"),

@@ -234,6 +234,7 @@ def lost_trips(
         if trips is not None:
             raise ValueError("total_trips stands in for a trip log; pass only one of the two")
     feed = _feed.joined(status, trips, lag, longest_gap, bool(doubt_last_bike))
+    _require_close_polls(feed)
     slots = feed.slots()
     parts = np.empty((len(Exposure._fields), len(feed.stations), len(slots)))
     for at, (name, station) in enumerate(feed.stations.items()):
@@ -252,7 +253,7 @@ def _estimate(
     """Fit the rate of arrivals, and make the tables."""
     names = pd.Index(list(feed.stations), name="station")
     sums = Exposure(*(part.sum(axis=(1, 2)) for part in seen))
-    _require_pickups(sums, feed.reading)
+    _require_pickups(sums)
     can_tell = sums.stocked >= LEAST_STOCKED * (sums.stocked + sums.empty)
     times = pd.to_datetime(feed.slots(), unit="s")
     weekend = np.asarray(times[::SLOTS].day_of_week >= 5)
@@ -332,11 +333,20 @@ def _scale_without_log(
     return scale
 
 
-def _require_pickups(sums: Exposure, reading: exposure.Reading) -> None:
+def _require_close_polls(feed: _feed.Feed) -> None:
+    longest = feed.reading.longest_gap
+    if all(np.all(np.diff(station.polls) > longest) for station in feed.stations.values()):
+        raise ValueError(
+            f"all polls are more than {longest / 60:g} minutes apart, so it is never known "
+            "whether a station was empty; poll more often, or raise longest_gap"
+        )
+
+
+def _require_pickups(sums: Exposure) -> None:
     if not np.any(sums.stocked + sums.empty + sums.closed):
         raise ValueError(
-            f"all polls are more than {reading.longest_gap / 60:g} minutes apart, so it is never "
-            "known whether a station was empty; poll more often, or raise longest_gap"
+            "the feed's counts stand still while the log records trips, so the stock is never "
+            "known; check that bikes is the column of bikes available, and not of docks"
         )
     if sums.pickups.sum() < FEWEST_PICKUPS:
         raise ValueError(
