@@ -88,6 +88,13 @@ def test_a_figure_is_judged_by_what_it_draws(draw):
     assert status(reference, figure(draw, values * np.r_[1, 1.05, [1] * 6])) == "different"
 
 
+def test_the_names_of_categories_are_part_of_a_figure():
+    def bars(names):
+        return figure(lambda axes, values: axes.bar(names, values), np.array([1.0, 2.0]))
+
+    assert status(bars(["ours", "theirs"]), bars(["theirs", "ours"])) == "different"
+
+
 def test_a_verdict_differs_by_its_grade_or_its_numbers_and_not_by_its_wording():
     def claim(verdict, evidence):
         entry = {"kind": "claim", "claim": "It is.", "verdict": verdict, "evidence": evidence}

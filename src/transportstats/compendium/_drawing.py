@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.category import StrCategoryLocator
 from matplotlib.collections import Collection, PathCollection, QuadMesh
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
@@ -41,7 +42,7 @@ def _texts(axes: Axes) -> list[Text]:
     texts = [child for child in axes.get_children() if isinstance(child, Text)]
     for axis in (axes.xaxis, axes.yaxis):
         texts.append(axis.label)
-        if isinstance(axis.get_major_locator(), FixedLocator):
+        if isinstance(axis.get_major_locator(), FixedLocator | StrCategoryLocator):
             texts += axis.get_ticklabels()
     legend = axes.get_legend()
     return texts + (legend.get_texts() if legend else [])
