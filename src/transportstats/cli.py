@@ -1,6 +1,8 @@
 """The ``transportstats`` command. It imports the rest late, so that ``--help`` answers at once."""
 
 import argparse
+import atexit
+import gc
 import io
 import re
 import sys
@@ -37,6 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # nbformat imports jsonschema, which would spend two seconds on this optional grammar of web
     # addresses. Nothing here checks one, and None tells Python to treat the module as absent.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    atexit.register(gc.freeze)  # a last search for garbage would delay the exit by half a second
     try:
         return int(options.command(options))
     except KeyboardInterrupt:

@@ -26,6 +26,8 @@ SOLUTION = "solution"
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS}
 _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
+# A kernel would spend a second on searching its libraries for garbage, just before it ends.
+_QUICK_EXIT = "__import__('atexit').register(__import__('gc').freeze)"
 _LONGEST_SOCKET_PATH = 100  # bytes: macOS allows 103, and the kernel adds two
 _FREE_MEMORY = "close other programs, or use fewer --jobs or less data"
 _KERNEL_STOPPED = "the kernel stopped"
@@ -151,7 +153,7 @@ def _own_interpreter(
         @property
         def kernel_spec(self) -> KernelSpec:
             command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-            return KernelSpec(argv=command, language="python")
+            return KernelSpec(argv=[*command, "-c", _QUICK_EXIT], language="python")
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(**options | launch)
