@@ -475,7 +475,7 @@ for fault, (run, recording, options) in FAULTS.items():
     found, lags[fault] = lost.stations.assign(truth=turned_away(seen)), lost.lag
     spoilt[fault] = found.query("hours_empty > 0 or truth > 0").dropna()
 faults = table_of(spoilt.items()).rename_axis("fault")
-caption = f"The exposure model from {start}, with a fleet of {fleet:g} of the docks."
+caption = f"lost_trips in the replay from {start}, with bikes in {fleet:.0%} of docks."
 report.table("extra_city_faults", faults, caption, data=source, formats=formats)
 
 # %% tags=["hide-input"]

@@ -69,7 +69,7 @@ READINGS = {"variance": np.sqrt(factor_spread), "sd": factor_spread}  # the fact
 TRUTH = pd.Series({"u_f": free_flow_speed, "k_o": optimal_density})
 
 # %% tags=["hide-input"]
-DATA = f"simulated district, factor sd {READINGS[spread_is]:.1f}"
+DATA = f"simulated district whose scaling factor has SD {READINGS[spread_is]:.1f}"
 WORDS = {"variance": "variance", "sd": "standard deviation"}
 BOTH = "simulated district, both readings"
 

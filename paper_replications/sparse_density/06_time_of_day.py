@@ -756,7 +756,7 @@ for (name, part), own in rung.groupby(KEYS[:2], sort=False):
         rows[name, part, rival] = rate, len(theirs), int(theirs[rival].sum())
 heard = pd.DataFrame(rows, ["alarms a week", "jams", "caught"]).T
 heard = heard.astype({"jams": int, "caught": int}).rename_axis([*KEYS[:2], "alarm"])
-caption = f"Real jams, with {alarms_per_week:g} asked for as the alarms a week."
+caption = f"Real jams. The weekly limit on false alarms is {alarms_per_week:g}."
 report.table("extra_real_jams", heard, caption, data=SETS, formats=".2f")
 
 # %% tags=["hide-input"]

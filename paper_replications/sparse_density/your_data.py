@@ -27,7 +27,7 @@ repeats = ""  # "keep" or "drop" rows that equal an earlier row; empty to decide
 minutes = 0  # length of a period of the day; 0 chooses one
 min_trips = 30  # fewest trips to fit a density to
 plots = 6  # segments to draw, those with most trips first; the tables hold all
-alarms_per_week = 1.0  # about how many unusual spells to list for a segment's week
+alarms_per_week = 1.0  # the most unusual spells to expect in a segment's usual week
 seed = 0  # unused: the fit draws no random numbers
 
 # %%
