@@ -1,7 +1,8 @@
-"""Where the shipped files are, and how to write a file without ever leaving half of it."""
+"""Where the shipped files are, a file's hash, and how to write one without leaving half of it."""
 
 import contextlib
 import errno
+import hashlib
 import os
 import uuid
 from collections.abc import Iterator
@@ -13,6 +14,14 @@ IN_CHECKOUT = not (_PACKAGE / "_files").is_dir()
 ROOT = _PACKAGE.parents[1] if IN_CHECKOUT else _PACKAGE / "_files"
 DATA = ROOT / "data"
 PAPERS = ROOT / "paper_replications"
+
+
+def digest(path: Path) -> str | None:
+    """The hash of a file, or None if there is no file."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

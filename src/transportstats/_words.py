@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from datetime import date
 
 
 def sentence(words: str) -> str:
@@ -32,6 +33,15 @@ def listed(parts: Iterable[object], most: int | None = None, last_word: str = "a
     if len(words) < 2:
         return "".join(words)
     return f"{', '.join(words[:-1])} {last_word} {words[-1]}"
+
+
+def date_of(day: date) -> str:
+    """A date in full.
+
+    >>> date_of(date(2025, 3, 4))
+    'Tuesday 4 March 2025'
+    """
+    return f"{day:%A} {day.day} {day:%B %Y}"
 
 
 def rounded(value: float, digits: int = 3) -> str:

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from transportstats import _provenance
+from transportstats._paths import digest
 from transportstats._words import listed
 from transportstats.compendium import _transaction
-from transportstats.compendium._transaction import digest
 
 MANIFEST = ".made-by.json"
 FORMAT = 3  # format 1 had no manifest

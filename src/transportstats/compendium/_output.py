@@ -1,5 +1,6 @@
 """Where a report's results go: to the notebook's outputs, and to files."""
 
+import base64
 import hashlib
 import json
 import os
@@ -17,7 +18,7 @@ from transportstats._paths import write_atomically
 from transportstats._words import sentence
 from transportstats.compendium import _drawing, _folder, _style, _transaction
 from transportstats.compendium._statement import Statement
-from transportstats.compendium._text import paragraph
+from transportstats.compendium._text import exhibit_title, paragraph
 
 
 class Output:
@@ -45,6 +46,14 @@ class Output:
             "text/plain": f"{lead} {rest}\n{plain}".strip(),
         }
         self._display(output, {"transportstats": entry} if entry else {})
+
+    def _show_picture(self, png: bytes, entry: dict[str, Any], richer: dict[str, str]) -> None:
+        """A viewer shows the ``richer`` form in place of the picture, if it can."""
+        title, caption = exhibit_title(entry["exhibit"]), entry["caption"]
+        plain = {"image/png": base64.b64encode(png).decode(), "text/plain": f"<{title}>"}
+        size = {"width": _style.shown_width(png), "alt": caption}
+        self._display(richer | plain, {"image/png": size, "transportstats": entry})
+        self._show(f"{title}.", caption)
 
     def _display(self, output: dict[str, str], metadata: dict[str, Any]) -> None:
         display(output, metadata=metadata, raw=True)

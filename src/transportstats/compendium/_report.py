@@ -6,7 +6,6 @@ therefore the one source from which the ledger, the claims, the site and the mem
 
 from __future__ import annotations
 
-import base64
 import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -17,14 +16,7 @@ from matplotlib.figure import Figure
 
 from transportstats import _checks
 from transportstats._words import sentence
-from transportstats.compendium import (
-    _claims,
-    _ledger,
-    _reference,
-    _slider,
-    _style,
-    _tables,
-)
+from transportstats.compendium import _claims, _ledger, _reference, _slider, _style, _tables
 from transportstats.compendium._claims import Estimate
 from transportstats.compendium._output import Output
 from transportstats.compendium._text import exhibit_title
@@ -85,13 +77,7 @@ class Report(Output):
         png = _style.render(figure, data)
         entry = self._save(name, "png", png, caption, data) | {"headline": headline}
         entry |= self._describe(name, [figure], data)
-        image = {
-            "image/png": base64.b64encode(png).decode(),
-            "text/plain": f"<{exhibit_title(name)}>",
-        }
-        size = {"width": _style.shown_width(png), "alt": caption}
-        self._display(image, {"image/png": size, "transportstats": entry})
-        self._show(f"{exhibit_title(name)}.", caption)
+        self._show_picture(png, entry, {})
 
     def slider(
         self,
@@ -137,14 +123,7 @@ class Report(Output):
         entry |= self._describe(name, figures, data)
         width = _style.shown_width(frames[start])
         markup = _slider.markup(label, list(map(str, values)), frames, start, width, caption)
-        shown = {
-            "text/html": markup,
-            "image/png": base64.b64encode(frames[start]).decode(),
-            "text/plain": f"<{exhibit_title(name)}>",
-        }
-        size = {"width": width, "alt": caption}
-        self._display(shown, {"image/png": size, "transportstats": entry})
-        self._show(f"{exhibit_title(name)}.", caption)
+        self._show_picture(frames[start], entry, {"text/html": markup})
 
     def table(
         self,

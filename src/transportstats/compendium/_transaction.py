@@ -6,7 +6,6 @@ error, and by the next run after a crash.
 """
 
 import contextlib
-import hashlib
 import json
 import shutil
 from collections.abc import Iterator, Mapping
@@ -14,7 +13,7 @@ from pathlib import Path, PureWindowsPath
 
 from filelock import FileLock
 
-from transportstats._paths import write_atomically, write_durably, writing
+from transportstats._paths import digest, write_atomically, write_durably, writing
 
 Content = bytes | Path | None  # new content, a file to copy, or None to delete
 _STAGING = ".transportstats-staging"
@@ -52,14 +51,6 @@ def apply(folder: Path, changes: Mapping[str, Content]) -> None:
         _undo(folder)
         raise
     shutil.rmtree(staging, ignore_errors=True)
-
-
-def digest(path: Path) -> str | None:
-    """The hash of a file, or None if there is no file."""
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def stays_inside(name: str) -> bool:

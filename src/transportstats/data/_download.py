@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import hashlib
 import os
 import shutil
 import tarfile
@@ -186,12 +185,9 @@ def _accept(partial: Path, path: Path, sha256: str) -> bool:
 
 def _is_sound(path: Path, sha256: str) -> bool:
     """A file without a hash must be a table. Its loader checks known counts and means."""
-    if not path.is_file():
-        return False
     if not sha256:
-        return _is_table(path)
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == sha256
+        return path.is_file() and _is_table(path)
+    return _paths.digest(path) == sha256
 
 
 def _is_table(path: Path) -> bool:

@@ -11,7 +11,7 @@ from transportstats._checks import FloatArray
 from transportstats._notices import Notice, warn
 from transportstats._words import counted
 from transportstats.flow._curves import BoolArray, Curves, IntArray, check_enough
-from transportstats.flow._faults.usual import quantile, resolution
+from transportstats.flow._faults.usual import day_numbers, quantile, resolution
 
 _IMPLAUSIBLE = 20  # a Poisson count with this mean is zero about once in 500 million times
 _BUSY = 5  # a Poisson count with this mean is zero less than once in 100 times
@@ -41,7 +41,8 @@ class Outages:
         check_enough(values)
 
         has_traffic = (np.nan_to_num(values) != 0).any(axis=1)
-        alive, weekdays = values[has_traffic], _weekdays(curves)[has_traffic]
+        alive = values[has_traffic]
+        weekdays = day_numbers(curves.dates(), len(values))[has_traffic] % 7
         _set_aside_habitual_outages(alive, weekdays)
         noise = _noise(alive)
         # Frequent outages must not pass for quiet days, but a road that is shut every Sunday is
@@ -111,14 +112,6 @@ def _set_aside_habitual_outages(values: FloatArray, weekdays: IntArray) -> None:
         if habitual.any():
             busy = _quantile(own, 0.85) > _IMPLAUSIBLE * resolution(values)
             values[weekdays == weekday] = np.where((own == 0) & habitual & busy, np.nan, own)
-
-
-def _weekdays(curves: Curves) -> IntArray:
-    """Each row's weekday. Rows without dates are taken to be consecutive days."""
-    dates = curves.dates()
-    if dates is None:
-        return np.arange(len(curves.values)) % 7
-    return dates.day_of_week.to_numpy()
 
 
 def _noise(values: FloatArray) -> FloatArray:

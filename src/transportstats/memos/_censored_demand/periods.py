@@ -12,9 +12,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from transportstats import _checks, _notices
 from transportstats._checks import FloatArray
-from transportstats._words import listed
+from transportstats._words import date_of, listed
 from transportstats.demand import CensoredGP, demand_kernel
-from transportstats.memos._censored_demand.totals import amount, date_of, interval, summary
+from transportstats.memos._censored_demand.totals import amount, interval, summary
 from transportstats.memos._memo import Memo, add_figure, add_table
 
 if TYPE_CHECKING:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from transportstats._plotting import colour
+from transportstats._words import date_of
 from transportstats.demand import LostTrips, lost_trips
-from transportstats.memos._censored_demand.totals import amount, date_of, interval, summary
+from transportstats.memos._censored_demand.totals import amount, interval, summary
 from transportstats.memos._memo import Memo, add_figure, add_reading, add_table, doubts_noted
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The totals, dates and numbers of both kinds of memo."""
+"""The totals and numbers of both kinds of memo."""
 
 import pandas as pd
 
@@ -19,10 +19,6 @@ def summary(recorded: float, lost: pd.Series) -> pd.DataFrame:
 
 def interval(level: float) -> str:
     return f"{100 * level:g}% interval"
-
-
-def date_of(stamp: pd.Timestamp) -> str:
-    return f"{stamp:%A} {stamp.day} {stamp:%B %Y}"
 
 
 def amount(number: float) -> str:

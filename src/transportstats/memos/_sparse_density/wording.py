@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transportstats._words import counted, listed, rounded
+from transportstats._words import counted, date_of, listed, rounded
 from transportstats.memos._memo import Memo, add_figure, add_table
 from transportstats.memos._sparse_density import fits, pictures
 from transportstats.memos._sparse_density.fits import Day, Groups
@@ -187,13 +187,13 @@ def slow_dates(memo: Memo, days: dict[Any, Day]) -> None:
     found = {name: dates["median"] for name, dates in slow.items() if len(dates)}
     for name in sorted(found, key=lambda name: -found[name].max())[:_MOST_NAMED]:
         ratios = found[name]
-        worst = f"{_date(ratios.idxmax())}, by {ratios.max() - 1:.0%}"
+        worst = f"{date_of(ratios.idxmax())}, by {ratios.max() - 1:.0%}"
         memo.details.append(
             f"The whole day was slower than usual {_on(name)} on {worst}."
             if len(ratios) == 1
             else f"The whole day was at least 20% slower than usual {_on(name)} on {len(ratios)} "
-            f"dates between {_date(ratios.index[0])} and {_date(ratios.index[-1])}. The slowest "
-            f"was {worst}."
+            f"dates between {date_of(ratios.index[0])} and {date_of(ratios.index[-1])}. The "
+            f"slowest was {worst}."
         )
 
 
@@ -238,10 +238,6 @@ def _among(names: list[Any], shapes: dict[Any, fits.Shape]) -> str:
     return "" if len(names) == len(shapes) else f" on {listed(names, _MOST_NAMED)}"
 
 
-def _date(stamp: pd.Timestamp) -> str:
-    return f"{stamp:%A} {stamp.day} {stamp:%B %Y}"
-
-
 def _dates(trips: pd.DataFrame, name: Any) -> str:
     if "time" not in trips:
         return ""
@@ -252,7 +248,7 @@ def _dates(trips: pd.DataFrame, name: Any) -> str:
 
 def _span(start: pd.Timestamp, end: pd.Timestamp) -> str:
     if start == end:
-        return f"at {start:%H:%M} on {_date(start)}"
+        return f"at {start:%H:%M} on {date_of(start)}"
     if start.date() == end.date():
-        return f"from {start:%H:%M} to {end:%H:%M} on {_date(start)}"
-    return f"from {start:%H:%M} on {_date(start)} to {end:%H:%M} on {_date(end)}"
+        return f"from {start:%H:%M} to {end:%H:%M} on {date_of(start)}"
+    return f"from {start:%H:%M} on {date_of(start)} to {end:%H:%M} on {date_of(end)}"

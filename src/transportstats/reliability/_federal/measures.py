@@ -16,13 +16,7 @@ from transportstats._words import counted, listed
 from transportstats.reliability import _dependence, _fast, _periods
 from transportstats.reliability._federal import network, rule
 from transportstats.reliability._federal import roads as _roads
-from transportstats.reliability._federal.readings import (
-    DAY,
-    Readings,
-    Record,
-    dates_of,
-    record_of,
-)
+from transportstats.reliability._federal.readings import DAY, Readings, Record, dates_of, record_of
 from transportstats.reliability._federal.tables import FederalMeasures, FederalScores
 from transportstats.reliability._sample import warn
 
