@@ -7,9 +7,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-STATUS_FILE = (
-    "TRANSPORTSTATS_STATUS"  # set by the runner, which shows the file's line in its own terminal
-)
+# Set by the runner, which shows the file's line in its own terminal.
+STATUS_FILE = "TRANSPORTSTATS_STATUS"
 
 
 class _StatusFile(io.TextIOBase):

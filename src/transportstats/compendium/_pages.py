@@ -202,12 +202,12 @@ def _differences(ledger: pd.DataFrame, links: Links) -> Iterator[str]:
         yield _item(lead, f"{_examples(lines)} {sentence(first['note'])}".strip(), first, links)
 
 
-def _examples(lines: pd.DataFrame, most: int = 3) -> str:
+def _examples(lines: pd.DataFrame) -> str:
     shown = [
         f"{line['published']} where we get {_short(line['ours'])} ({line['row']}: {line['column']})"
-        for line in lines.head(most).to_dict("records")
+        for line in lines.head(3).to_dict("records")
     ]
-    opening = "For example, the paper prints" if len(lines) > most else "The paper prints"
+    opening = "For example, the paper prints" if len(lines) > len(shown) else "The paper prints"
     return f"{opening} {listed(shown)}."
 
 

@@ -157,9 +157,8 @@ def generated_docs(results: Results) -> dict[Path, str]:
     }
     for paper in results.papers:
         links = _pages.repository_links(f"paper_replications/{paper.name}")
-        pages[_paths.PAPERS / paper.name / "README.md"] = _pages.article_parts(
-            results, paper, links
-        )
+        article = _paths.PAPERS / paper.name / "README.md"
+        pages[article] = _pages.article_parts(results, paper, links)
     return {path: _filled_in(path, parts) for path, parts in pages.items() if path.is_file()}
 
 

@@ -38,9 +38,8 @@ def entries(document: NotebookNode, kind: str) -> list[dict[str, Any]]:
 def outcome(document: NotebookNode, files: Mapping[str, bytes]) -> Outcome:
     """What a notebook entered, with those of ``files`` that are its exhibits."""
     entered = [entry for _, entry in outputs(document) if "kind" in entry]
-    return Outcome(
-        entered, {name: files[name] for name in exhibit_files(document) if name in files}
-    )
+    exhibits = {name: files[name] for name in exhibit_files(document) if name in files}
+    return Outcome(entered, exhibits)
 
 
 def read_notebook(path: Path) -> NotebookNode | None:

@@ -203,9 +203,8 @@ def _compared(table: Table, parameter: str, condition: Condition) -> FloatArray:
     problem = f"{parameter}={quoted(condition.text)} is not a comparison"
     unclear = ask(parameter, problem, _HOW, "condition")
     column = named(table, parameter, name, "condition")
-    is_number = (
-        name.isdecimal() and name != column.name
-    )  # 5 is a column's number, but not in 5<speed
+    # 5 is a column's number, but not in 5<speed.
+    is_number = name.isdecimal() and name != column.name
     is_reversed = is_number and kind(value) == "text" and find(table, value)
     is_bare = not sign and parameter == "where" and not is_flag(column)
     if is_reversed or is_bare or not _is_name(table, name):

@@ -72,7 +72,7 @@ def stamps(table: Table, column: Column) -> tuple[FloatArray, FloatArray]:
     codes, dates = pd.factorize(parts["date"].fillna(""))
     order = _order(table, column, list(dates))
     days = np.array([_day(date, order) for date in dates])[codes]
-    return days, _clock(table, parts["clock"].fillna("").replace("", "0:00"))
+    return days, _clock(parts["clock"].fillna("").replace("", "0:00"))
 
 
 def offsets(column: Column) -> FloatArray | None:
@@ -183,12 +183,12 @@ def clock(table: Table, column: Column, parameter: str = "time") -> FloatArray:
         texts = texts.replace({"noon": "12:00", "midnight": "0:00"})
     if _is_dotted(texts[~column.blank]):
         table.note(f"In {quoted(column.name)}, the point separates hours from minutes.")
-        return _clock(table, texts)
+        return _clock(texts)
     values = with_units(table, column)[0]
     is_number = ~np.isnan(values[~column.blank])
     is_mostly_text = 2 * is_number.sum() < len(is_number)
     if is_mostly_text:
-        written = _clock(table, texts)
+        written = _clock(texts)
         return stamps(table, column)[1] if np.isnan(written).all() else written
     largest = np.nanmax(values, initial=0)
     whole = (np.nan_to_num(values) % 1 == 0).all()
@@ -230,7 +230,7 @@ def _is_dotted(texts: pd.Series) -> bool:
     return len(minutes) >= 12 or (in_fives and not minutes <= {"00", "25", "50"})
 
 
-def _clock(table: Table, texts: pd.Series) -> FloatArray:
+def _clock(texts: pd.Series) -> FloatArray:
     codes, distinct = pd.factorize(texts)
     spelt = pd.Series(distinct)
     if (dotted := matches(spelt, DOTTED)).any():

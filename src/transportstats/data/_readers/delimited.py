@@ -97,9 +97,8 @@ def _parse(
         )
         while batches := list(islice(blocks, _BLOCKS_AT_ONCE)):
             texts = pa.Table.from_batches(batches).columns
-            slabs.append(
-                pa.table([one.dictionary_encode().combine_chunks() for one in texts], chosen)
-            )
+            encoded = [one.dictionary_encode().combine_chunks() for one in texts]
+            slabs.append(pa.table(encoded, chosen))
         return pa.concat_tables(slabs)
     except pa.ArrowInvalid:
         return None

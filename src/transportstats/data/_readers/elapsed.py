@@ -60,11 +60,8 @@ def seconds(table: Table, start: list[Column], end: list[Column], unit: str | No
         table.notes[:] = [note for note in table.notes if note != f"Time: {names_of(end)}."]
     elif unit:
         problem = f"{names_of(bounds)} are read as times of day, which have no unit"
-        raise ask(
-            "unit",
-            problem,
-            "leave unit out, and if they are a stopwatch's, add (mm:ss) to their names",
-        )
+        remedy = "leave unit out, and if they are a stopwatch's, add (mm:ss) to their names"
+        raise ask("unit", problem, remedy)
     else:
         elapsed = _between_clocks(table, bounds)
     usable = elapsed[table.kept]

@@ -39,12 +39,10 @@ def contents(path: Path, sheet: str | None) -> Iterator[tuple[str, bytes, str | 
         elif path.is_file():
             limits.check_bytes(path.stat().st_size)
             yield from _unpack("", path.read_bytes(), sheet)
+        elif path.exists():
+            raise ValueError("it is not a regular file")
         else:
-            raise ValueError(
-                "it is not a regular file"
-                if path.exists()
-                else "there is no such file; check the path"
-            )
+            raise ValueError("there is no such file; check the path")
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError):
         raise ValueError(
             "the archive is damaged, cut short or packed by an unusual method; pack it again"

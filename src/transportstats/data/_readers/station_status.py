@@ -313,9 +313,8 @@ def _doubt_closures(table: Table, unused: list[Column]) -> None:
         setting = "not " * bool(matching([column], _IF_SHUT)) + column.name
         remedy = f"if it does, set renting={quoted(setting)}, and if not, renting='none'"
         if column.varies:
-            table.warn(
-                "unused", f"{quoted(column.name)} may mark closed stations", remedy, "renting"
-            )
+            problem = f"{quoted(column.name)} may mark closed stations"
+            table.warn("unused", problem, remedy, "renting")
 
 
 def _docks(table: Table, free: list[Column]) -> dict[str, FloatArray]:
@@ -374,9 +373,8 @@ def _without_repeats(
 def _describe(table: Table, frame: pd.DataFrame) -> None:
     times = pd.Series(frame["time"].unique())
     span = f"from {times.min():%Y-%m-%d %H:%M} to {times.max():%Y-%m-%d %H:%M}"
-    table.note(
-        f"Stations: {frame['station'].nunique():,}. Different times: {len(times):,}, {span}."
-    )
+    stations = frame["station"].nunique()
+    table.note(f"Stations: {stations:,}. Different times: {len(times):,}, {span}.")
     waits = times.diff()
     gaps = waits[waits > max(_GAP, 3 * waits.median())]
     if len(gaps):

@@ -198,9 +198,8 @@ class Table:
             name, example = quoted(column.name), quoted(column.cell(bad.argmax()))
             if 2 * bad.sum() > (self.kept & ~column.blank_rows).sum():
                 remedy = f"{hint}name the right column with {parameter}"
-                raise ask(
-                    parameter, f"column {name} holds {example}, which is not a {what}", remedy
-                )
+                problem = f"column {name} holds {example}, which is not a {what}"
+                raise ask(parameter, problem, remedy)
             self.note(f"Column {name} has text that is not a {what}, such as {example}.")
             self.set_aside(bad, f"unreadable {what}")
 

@@ -253,9 +253,8 @@ def _doubt_days_too_long(table: Table, values: FloatArray) -> None:
         return
     if long := np.sum(values > max(_NEARLY_A_DAY, 10 * np.median(values))):
         problem = f"some trips ({long:,}) last about a day or more, over ten times the usual"
-        table.warn(
-            "impossible", problem, "correct their dates, or exclude them with where", "where"
-        )
+        remedy = "correct their dates, or exclude them with where"
+        table.warn("impossible", problem, remedy, "where")
 
 
 def _set_aside_subtotals(table: Table, places: list[Column]) -> None:

@@ -48,9 +48,8 @@ class Examined:
 
 def examine(table: pd.DataFrame, file_end: pd.Timestamp, settings: Settings) -> Examined:
     """What can be said of one detector."""
-    found = Examined(
-        {"health (%)": 0.0, "account": " ".join(table.attrs.get("account", "").split())}
-    )
+    account = " ".join(table.attrs.get("account", "").split())
+    found = Examined({"health (%)": 0.0, "account": account})
     curves = steps.as_reported(table)
     if curves.empty:
         found.problems += table.attrs.get("warnings") or ["It has no readings."]

@@ -54,10 +54,8 @@ class Probes:
         self.rival: ScalingFactor | None = None  # the other reading, if the stations do not decide
         self.factor = factor = self._choose(links, asked)
         if isinstance(factor, ProbeShare):
-            self.scaling, self.dispersion = (
-                ScalingFactor(1 / factor.share, 0),
-                dispersion_of(factor),
-            )
+            self.scaling = ScalingFactor(1 / factor.share, 0)
+            self.dispersion = dispersion_of(factor)
         else:
             self.scaling, self.dispersion = factor, 0.0
         self.is_sampled = isinstance(factor, ProbeShare)
@@ -91,9 +89,8 @@ class Probes:
                 memo.warnings.append("Nothing is corrected, because factor_sd is 0. Set it too.")
             return ScalingFactor(asked.factor_mean, asked.factor_sd, asked.distribution)
         if not self.is_measured:
-            return ScalingFactor.from_sample(
-                links.attrs["factors"], distribution=asked.distribution
-            )
+            ratios = links.attrs["factors"]
+            return ScalingFactor.from_sample(ratios, distribution=asked.distribution)
         remedy = "set factors, or factor_mean and factor_sd, or share, or totals"
         if links.shape[1] != 1:
             raise ValueError(f"the file has no scaling factors; {remedy}")

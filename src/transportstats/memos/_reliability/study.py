@@ -60,11 +60,9 @@ class Study:
         low, high = format(row.low, form), format(row.high, form)
         if np.isnan(row.low):
             return ""
-        return (
-            " (the same in every resample)"
-            if low == high
-            else f" ({self.confidence} {low} to {high})"
-        )
+        if low == high:
+            return " (the same in every resample)"
+        return f" ({self.confidence} {low} to {high})"
 
     def add_table(
         self, name: str, frame: pd.DataFrame, caption: str, shown: pd.DataFrame, **layout: Any

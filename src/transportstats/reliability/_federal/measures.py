@@ -240,9 +240,8 @@ def federal_measures(
     record = record_of(trips, trucks, year, round_seconds)
     days = _days(record)
     scores = _scores(record)
-    attributes = _roads.attributes(
-        segments, scores.index, occupancy, dates_of(days[days.size // 2])
-    )
+    middle_date = dates_of(days[days.size // 2])
+    attributes = _roads.attributes(segments, scores.index, occupancy, middle_date)
     resampled = _resample(record, plan) if plan.resamples else None
     _add_ends(scores, resampled, plan)
     roads = _roads.weighed(attributes, scores)
