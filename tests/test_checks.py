@@ -11,8 +11,21 @@ TIMES = np.linspace(50, 150, 60)
     "method", [lambda t: reliability.interval(t, "buffer_index"), density.SparseDensity().fit]
 )
 def test_values_under_a_mask_are_never_read_as_data(method):
-    with pytest.raises(ValueError, match="1 masked value"):
+    with pytest.raises(ValueError, match="1 masked value;"):
         method(np.ma.masked_equal([*TIMES, 9999], 9999))
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        ([*TIMES, np.nan], "1 NaN or infinite value,"),
+        ([*TIMES, np.nan, np.inf], "2 NaN or infinite values,"),
+        (TIMES.reshape(2, -1), "1 dimension but"),
+    ],
+)
+def test_a_refusal_counts_in_plain_english(times, words):
+    with pytest.raises(ValueError, match=words):
+        reliability.interval(times)
 
 
 @pytest.mark.parametrize(

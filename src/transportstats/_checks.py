@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from transportstats._words import counted
+
 FloatArray: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -15,9 +17,8 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 def finite_array(name: str, values: Any, ndim: int | None = 1) -> FloatArray:
     """``values`` as finite floats with ``ndim`` dimensions (any number if None)."""
     if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
-        raise ValueError(
-            f"{name} has {np.ma.count_masked(values)} masked value(s); remove or fill them"
-        )
+        masked = counted(np.ma.count_masked(values), "masked value")
+        raise ValueError(f"{name} has {masked}; remove or fill them")
     try:
         raw = np.asarray(values)
         dated = raw.size and isinstance(raw.flat[0], date)  # times with a zone come as objects
@@ -32,14 +33,14 @@ def finite_array(name: str, values: Any, ndim: int | None = 1) -> FloatArray:
         )
     if ndim is not None and array.ndim != ndim:
         raise ValueError(
-            f"{name} must have {ndim} dimension(s) but has shape {array.shape}; reshape it or pick "
-            "a column"
+            f"{name} must have {counted(ndim, 'dimension')} but has shape {array.shape}; "
+            "reshape it or pick a column"
         )
     bad = np.flatnonzero(~np.isfinite(array))
     if bad.size:
         raise ValueError(
-            f"{name} has {bad.size} NaN or infinite value(s), the first at position {bad[0]}; "
-            "remove or correct them"
+            f"{name} has {counted(bad.size, 'NaN or infinite value')}, the first at position "
+            f"{bad[0]}; remove or correct them"
         )
     return array
 
