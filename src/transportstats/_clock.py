@@ -17,6 +17,7 @@ from transportstats._notices import Notice, refusal, warn
 from transportstats._words import counted
 
 MONDAY = np.datetime64("1969-12-29", "s")
+UNDATED_YEAR = 1900  # of a bare time of day
 _SEASON = np.timedelta64(1, "h")  # the most by which a clock is put forward in summer
 _ZERO = np.timedelta64(0, "s")
 _OFFSET = re.compile(r"(.*[T ]\d\d[\d:.]*) ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)", re.IGNORECASE)

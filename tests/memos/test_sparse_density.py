@@ -41,6 +41,12 @@ def test_the_answer_names_the_segment_the_peak_and_the_planted_spell(memo):
     assert not memo.warnings
 
 
+def test_times_of_day_without_dates_get_no_date():
+    clock = [f"8:{minute:02}" for minute in range(60)]
+    trips = data.read_travel_times(pd.DataFrame({"time": clock, "seconds": np.arange(60, 120)}))
+    assert memos.sparse_density(trips).answer[0].startswith("Of the 60 trips, half take")
+
+
 def test_a_saved_memo_has_its_files(memo, tmp_path):
     assert "12 March 2025" in memo.save(tmp_path).read_text(encoding="utf-8")
     pictures = {"the_day", "densities", "modes_through_the_day"}

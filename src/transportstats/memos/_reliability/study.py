@@ -32,7 +32,6 @@ MEANINGS = {
     "TTTR": "the truck travel time reliability, or 95th percentile over median",
 }
 _ROWS = 15  # of a table in the memo
-_UNDATED = 1900  # the year of a bare time of day
 
 
 @dataclass
@@ -147,7 +146,7 @@ def has_time_of_day(trips: pd.DataFrame) -> bool:
 
 def span(times: pd.Series | None) -> str:
     """The dates of some times, to follow a noun. It is empty if they have none."""
-    if times is None or times.max().year <= _UNDATED:
+    if times is None or times.max().year <= _clock.UNDATED_YEAR:
         return ""
     first, last = times.min().date(), times.max().date()
     return f" on {first}" if first == last else f" from {first} to {last}"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from transportstats._clock import UNDATED_YEAR
 from transportstats._words import counted, date_of, listed, rounded
 from transportstats.memos._memo import Memo, add_figure, add_table
 from transportstats.memos._sparse_density import fits, pictures
@@ -239,7 +240,7 @@ def _among(names: list[Any], shapes: dict[Any, fits.Shape]) -> str:
 
 
 def _dates(trips: pd.DataFrame, name: Any) -> str:
-    if "time" not in trips:
+    if "time" not in trips or trips["time"].max().year <= UNDATED_YEAR:
         return ""
     times = trips.loc[trips["segment"] == name, "time"]
     first, last = (f"{day.day} {day:%B %Y}" for day in (times.min(), times.max()))
