@@ -148,12 +148,16 @@ def _same_numbers(was: str, now: str) -> bool:
 
 
 def _figure(old: Entry, new: Entry) -> Judgement:
-    if old["content"] == new["content"]:
+    """A slider's file is only its middle frame, so an equal file does not vouch for the others."""
+    frames, new_frames = (json.loads(each.get("drawn", "[]")) for each in (old, new))
+    if old["content"] == new["content"] and (len(frames) < 2 or frames == new_frames):
         return IDENTICAL, []
     if not all(_is_intact(each) and "drawn" in each for each in (old, new)):
         return DIFFERENT, [("the file", "one picture", "another")]
+    if len(frames) != len(new_frames):
+        return DIFFERENT, [("frames", str(len(frames)), str(len(new_frames)))]
     changes = []
-    for before, after in zip(json.loads(old["drawn"]), json.loads(new["drawn"]), strict=False):
+    for before, after in zip(frames, new_frames, strict=True):
         was, now = " | ".join(before["words"]), " | ".join(after["words"])
         if not _same_words(was, now):
             changes.append(("words", was, now))
