@@ -99,8 +99,8 @@ def collect(paths: _Path | Iterable[_Path]) -> Collection:
 
 
 def _read_runs(paths: list[_Path]) -> list[_Run]:
-    files = dict.fromkeys(file for path in paths for file in _notebook_files(Path(path)))
-    runs = {file: _read_run(file) for file in files}
+    files = {file.resolve(): file for path in paths for file in _notebook_files(Path(path))}
+    runs = {file: _read_run(file) for file in files.values()}
     if not any(runs.values()):
         raise ValueError(
             f"there is no notebook with results in {listed(map(str, paths), most=3) or 'paths'}; "
