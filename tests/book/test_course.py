@@ -20,6 +20,7 @@ from transportstats.compendium._papers import TOUR, papers, select
 
 FOLDER = _paths.PAPERS / "problem_sets"
 SETS = sorted(path.stem for path in FOLDER.glob("[0-9]*.py"))
+TAUGHT = [TOUR, *select([name[2:] for name in SETS])]  # a paper joins the course with its set
 GUIDE = (_paths.ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
 
 # For each set: a line of the model solution, a typical slip in it, and the marks that it costs.
@@ -111,8 +112,8 @@ def coursework():
     del sys.modules["coursework"]
 
 
-def test_each_paper_has_a_set_of_twenty_marks():
-    assert sorted(name[2:] for name in SETS) == sorted(paper.name for paper in papers())
+def test_each_set_is_on_a_paper_and_has_twenty_marks():
+    assert {name[2:] for name in SETS} <= {paper.name for paper in papers()}
     for name in SETS:
         marks = marks_on_offer(name)
         assert sum(marks.values()) == 20
@@ -298,7 +299,7 @@ def lectures_linked_in(text):
 
 def test_the_term_gives_every_lecture_and_every_set_a_week():
     term = GUIDE.split("## A term")[1].split("\n## ")[0]
-    assert sorted(lectures_linked_in(term)) == sorted(map(str, select([])))
+    assert sorted(lectures_linked_in(term)) == sorted(map(str, TAUGHT))
     assert sorted(re.findall(r"\| `(\d_\w+)` \|", term)) == SETS
 
 
@@ -322,7 +323,7 @@ def test_the_guide_names_the_lectures_that_take_a_method_of_ones_own():
     section = GUIDE.split("### A method of one's own")[1].split("\n### ")[0]
     having = [
         str(lecture)
-        for lecture in select([])
+        for lecture in TAUGHT
         if any("methods" in cell.metadata.get("tags", ()) for cell in lecture.read().cells)
     ]
     assert sorted(lectures_linked_in(section)) == sorted(having)
