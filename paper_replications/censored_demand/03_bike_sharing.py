@@ -48,7 +48,12 @@ report = Report("censored_demand", notebook="03_bike_sharing")
 if dataset not in ("simulated", "dublin"):
     raise ValueError(f"dataset={dataset!r} is unknown; choose 'simulated' or 'dublin'")
 # An empty default does not say that these are numbers, so they may arrive as text.
-other_folds, other_nu = list(map(int, other_folds)), list(map(float, other_nu))
+try:
+    other_folds, other_nu = list(map(int, other_folds)), list(map(float, other_nu))
+except ValueError:
+    raise ValueError("other_folds takes whole numbers, and other_nu numbers") from None
+if radius < 0:
+    raise ValueError(f"radius={radius} is negative; give it in metres, such as 200")
 if not {nu, *other_nu} <= {0.5, 1.5, 2.5}:
     raise ValueError("nu and each of other_nu must be 0.5, 1.5 or 2.5")
 if min([folds, *other_folds]) < 2 or restarts < 0:

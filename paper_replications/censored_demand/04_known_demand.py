@@ -294,22 +294,25 @@ caption = f"Lost trips per hub, and how often the {level:.0%} intervals hold the
 report.table("extra_lost_trip_coverage", losses, caption, data=source, formats=formats)
 
 # %% tags=["hide-input"]
-roots = losses.xs("CGP on roots", level="model")
-hire, rides = roots.loc["day hire"], roots.loc["short rides"]
-report.say(
-    "With day hire, CGP on roots comes within a fifth of the number of trips lost.",
-    holds=abs(hire["estimated over true"] - 1) < 0.2,
-    evidence=f"Its total is {hire['estimated over true']:.2f} times the truth, and "
-    f"plain CGP's is {ratio['day hire', 'CGP']:.2f} times. Its {level:.0%} intervals "
-    f"cover {hire['days covered']:.0%} of single days and {hire['totals covered']:.0%} "
-    "of the totals.",
-)
-report.say(
-    "**With short rides it reports far more lost trips than there were.**",
-    holds=rides["estimated over true"] > 1.5,
-    evidence=f"Its total is {rides['estimated over true']:.1f} times the truth, and "
-    f"its interval holds the truth at {rides['totals covered']:.0%} of the hubs.",
-)
+if ("day hire", "CGP on roots") in losses.index:  # a short record may lose no trip
+    hire = losses.loc["day hire", "CGP on roots"]
+    report.say(
+        "With day hire, CGP on roots comes within a fifth of the number of trips lost.",
+        holds=abs(hire["estimated over true"] - 1) < 0.2,
+        evidence=f"Its total is {hire['estimated over true']:.2f} times the truth, and "
+        f"plain CGP's is {ratio['day hire', 'CGP']:.2f} times. Its {level:.0%} "
+        f"intervals cover {hire['days covered']:.0%} of single days and "
+        f"{hire['totals covered']:.0%} of the totals.",
+    )
+if ("short rides", "CGP on roots") in losses.index:
+    rides = losses.loc["short rides", "CGP on roots"]
+    report.say(
+        "**With short rides it reports far more lost trips than there were.**",
+        holds=rides["estimated over true"] > 1.5,
+        evidence=f"Its total is {rides['estimated over true']:.1f} times the truth, "
+        f"and its interval holds the truth at {rides['totals covered']:.0%} of the "
+        "hubs.",
+    )
 
 # %% [markdown]
 # Two cautions follow. First, the total rests on the model of the noise. An error there
@@ -367,7 +370,8 @@ for name, ratios in quiet["estimated over true"].groupby("model"):
 
 # %% tags=["hide-input"]
 by_size = quiet["totals covered"].xs("CGP on roots", level="model")
-covered = np.append(by_size, hire["totals covered"])
+at_full_size = losses["totals covered"].get(("day hire", "CGP on roots"), [])
+covered = np.append(by_size, at_full_size)
 report.say(
     f"Over all {len(covered) * repetitions} day-hire hubs, the {level:.0%} interval of "
     f"CGP on roots holds the total at {covered.mean():.0%}. At a single size of hub "

@@ -336,6 +336,8 @@ for start, fleet in product(starts, fleets):
     events, morning = replay(riders_from(start), fleet)
     status, trips, seen = records(start, events, morning, well_stocked(start))
     lost, truth = estimate(status, trips), turned_away(seen)
+    if not truth.any():
+        raise ValueError(f"nobody is turned away with fleets={fleet:g}; lower it")
     ran_empty = lost.stations[lost.stations["hours_empty"] > 0]
     methods = {
         "exposure model": ran_empty[["lost", "low", "high"]],

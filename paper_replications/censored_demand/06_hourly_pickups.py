@@ -47,6 +47,8 @@ if dataset not in ("simulated", "citibike"):
     raise ValueError(f"dataset={dataset!r} is unknown; choose simulated or citibike")
 if not (2 <= stations <= 10 and 1 <= weeks <= 5):
     raise ValueError("stations must be from 2 to 10, and weeks from 1 to 5")
+if not 2 <= folds <= 168:
+    raise ValueError(f"folds={folds} is out of range; choose from 2 to 168")
 
 # %% [markdown]
 # ## Why a gap can mislead, by hand

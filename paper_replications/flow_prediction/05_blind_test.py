@@ -45,6 +45,7 @@ if not dataset or not set(dataset) <= {"oregon_counts", "scats", "i94"}:
     raise ValueError(f"dataset={dataset!r} must name some of oregon_counts, scats, i94")
 if benchmark not in ("oregon_counts", "hangzhou"):
     raise ValueError(f"benchmark={benchmark!r} must be oregon_counts or hangzhou")
+dataset = list(dict.fromkeys(dataset))
 source = "; ".join(map(data.describe, dataset))
 
 

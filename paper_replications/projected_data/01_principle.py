@@ -376,7 +376,7 @@ def draw_world(panels, title, steps, values, tint):
         sketch.annotate("", (place + 0.21, 0.5), (place + 0.14, 0.5), arrowprops=arrow)
     sketch.set(title=title, xlim=(0, 1.05))
     sketch.set_axis_off()
-    bins = np.histogram_bin_edges([*fresh, *resampled], 40)
+    bins = np.histogram_bin_edges(pd.Series([*fresh, *resampled]).dropna(), 40)
     ax.hist(values, bins, color=tint, density=True)
     ax.set(title=f"standard deviation {np.nanstd(values, ddof=1):.4f}")
     ax.set(ylabel="probability density")

@@ -47,6 +47,8 @@ if observations < 200 or min(repetitions, resamples, x_draws) < 2 or shared < 1:
         "the study needs at least 200 observations, 2 repetitions, resamples and "
         "x_draws, and 1 shared; raise the one that is too small"
     )
+if observations < 1000 and resamples < 5:
+    raise ValueError("refits can fail on so few observations; give 5 or more resamples")
 
 # %% [markdown]
 # ## The design

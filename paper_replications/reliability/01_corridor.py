@@ -50,8 +50,8 @@ if corridor not in ("", "aarhus"):
     raise ValueError(f"corridor={corridor!r} is unknown; use 'aarhus' or leave it out")
 if len(hours) != 2 or not set(hours) <= set(range(25)):
     raise ValueError("hours must be two whole hours from 0 to 24, such as [22, 5]")
-if window <= 0 or resamples < 50 or samples < 2 or seed < 0:
-    raise ValueError("we need window > 0, resamples ≥ 50, samples ≥ 2 and seed ≥ 0")
+if window <= 0 or resamples < 50 or samples < 2:
+    raise ValueError("we need window > 0, resamples ≥ 50 and samples ≥ 2")
 
 # %% tags=["hide-input"]
 everything, source = data.load(dataset), data.describe(dataset)

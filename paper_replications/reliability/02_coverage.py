@@ -45,8 +45,8 @@ from transportstats.compendium import (
 )
 
 report = Report("reliability", notebook="02_coverage")
-if samples < 2 or resamples < 50 or seed < 0:
-    raise ValueError("we need samples ≥ 2, resamples ≥ 50 and seed ≥ 0")
+if samples < 2 or resamples < 50:
+    raise ValueError("we need samples ≥ 2 and resamples ≥ 50")
 
 # %% [markdown]
 # ## Five roads with a known truth

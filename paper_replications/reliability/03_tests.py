@@ -37,8 +37,8 @@ from transportstats import montecarlo, reliability
 from transportstats.compendium import Estimate, Report, colour, se_of_difference
 
 report = Report("reliability", notebook="03_tests")
-if samples < 2 or seed < 0:
-    raise ValueError("we need samples ≥ 2 and seed ≥ 0")
+if samples < 2:
+    raise ValueError("we need samples ≥ 2")
 
 # %% [markdown]
 # ## Four roads

@@ -46,8 +46,8 @@ if not datasets or not set(datasets) <= {"oregon_15min", "tollgate", "aarhus"}:
     raise ValueError("datasets must name some of oregon_15min, tollgate and aarhus")
 if placebo not in ("simulated", "aarhus") or not 1 <= deals <= 34:
     raise ValueError("placebo must be 'simulated' or 'aarhus', and deals from 1 to 34")
-if samples < 1 or resamples < 50 or trips_a_day < 10 or seed < 0:
-    raise ValueError("we need samples ≥ 1, resamples ≥ 50, trips_a_day ≥ 10, seed ≥ 0")
+if samples < 1 or resamples < 50 or trips_a_day < 10:
+    raise ValueError("we need samples ≥ 1, resamples ≥ 50 and trips_a_day ≥ 10")
 
 # %% [markdown]
 # ## A road with good and bad days

@@ -39,8 +39,8 @@ from transportstats.compendium import Report, colour
 report = Report("reliability", notebook="05_sorted_trips")
 if not set(datasets) <= {"oregon_15min", "tollgate", "aarhus"}:
     raise ValueError("datasets must name some of oregon_15min, tollgate and aarhus")
-if samples < 1 or real_trips < 20 or seed < 0:
-    raise ValueError("we need samples ≥ 1, real_trips ≥ 20 and seed ≥ 0")
+if samples < 1 or real_trips < 20:
+    raise ValueError("we need samples ≥ 1 and real_trips ≥ 20")
 
 # %% [markdown]
 # ## Count, and do not estimate

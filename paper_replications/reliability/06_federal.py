@@ -42,8 +42,8 @@ from transportstats.compendium import Report, colour
 report = Report("reliability", notebook="06_federal")
 if dataset not in ("oregon_15min", "aarhus"):
     raise ValueError("dataset must hold whole weeks: use 'oregon_15min' or 'aarhus'")
-if surveys < 1 or resamples < 50 or seed < 0:
-    raise ValueError("we need surveys ≥ 1, resamples ≥ 50 and seed ≥ 0")
+if surveys < 1 or resamples < 50:
+    raise ValueError("we need surveys ≥ 1 and resamples ≥ 50")
 
 # %% [markdown]
 # ## The rule, on one link

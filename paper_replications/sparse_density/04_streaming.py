@@ -47,6 +47,7 @@ if window < 5 or quiet_streams < 1 or incidents < 1:
     raise ValueError(
         "window must be at least 5, and quiet_streams and incidents at least 1"
     )
+parts = [data.read_travel_times(file) for file in i80_files]
 
 # %% [markdown]
 # ## One trip in, one trip out
@@ -125,7 +126,6 @@ print("the same weights as a fresh fit:", np.allclose(live.weights_, fresh.weigh
 
 # %% tags=["hide-input"]
 if i80_files:
-    parts = [data.read_travel_times(file) for file in i80_files]
     print(*(part.attrs["account"] for part in parts), sep="\n")
     periodic = pd.concat(parts)
     streams = {

@@ -7,7 +7,7 @@ from typing import Any
 
 from IPython.display import display
 
-from transportstats import _provenance
+from transportstats import _checks, _provenance
 from transportstats.compendium import _parameters
 from transportstats.compendium._papers import YOUR_DATA, find
 from transportstats.compendium._text import NO_MATHS, paragraph
@@ -23,6 +23,8 @@ class Statement:
         given = [key for key in defaults if key in variables]
         for key in given:
             variables[key] = _parameters.of_same_kind(key, variables[key], defaults[key])
+            if key.endswith("seed") and name != YOUR_DATA:  # a memo's function checks its own
+                _checks.generator(key, variables[key])
         self.parameters = _parameters.as_stored({key: variables[key] for key in given})
         self._origin = {"paper": paper, "notebook": name}
         recorded = _parameters.of_profile(notebook, "paper")
