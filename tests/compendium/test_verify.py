@@ -142,6 +142,11 @@ def test_a_moved_result_is_reported_until_both_references_are_renewed(toy, capsy
     assert _reference.read("paper", MEAN).is_stale
 
 
+def test_a_notebook_that_never_has_a_reference_cannot_pass(capsys):
+    assert main(["verify", "reliability/your_data"]) == 2
+    assert "no reference" in capsys.readouterr().err
+
+
 def test_reproduce_compares_but_keeps_its_exit_status(toy, capsys):
     assert main(["verify", "02_ratio"]) == 1
     assert capsys.readouterr().out.endswith("There is no reference for toy/02_ratio.\n")

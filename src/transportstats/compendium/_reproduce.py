@@ -26,7 +26,7 @@ from transportstats.compendium import (
 )
 from transportstats.compendium._execute import Execution
 from transportstats.compendium._folder import Product
-from transportstats.compendium._papers import Notebook, select
+from transportstats.compendium._papers import YOUR_DATA, Notebook, select
 from transportstats.compendium._reference import Outcome
 from transportstats.compendium._results import Results
 from transportstats.compendium._runner import Run, Task
@@ -56,6 +56,8 @@ def reproduce(
     if update_record:
         _record.require_record_settings(profile, data, bool(parameters or sweep))
     notebooks = select(targets, your_data=update_record and profile == "paper")
+    if must_equal and any(notebook.name == YOUR_DATA for notebook in notebooks):
+        raise ValueError(f"{YOUR_DATA} has no reference to equal; name a paper or a lecture")
     tasks = _tasks(notebooks, parameters, sweep, profile, data)
     out = out or Path("runs", f"sweep-{sweep[0]}" if sweep else profile)
     _record.require_outside(out)
