@@ -83,7 +83,7 @@ def exhibits_in_words(papers: Sequence[Paper]) -> str:
     )
     for paper in papers:
         if paper.exhibits and len(paper.stand_ins) == len(paper.exhibits):
-            words += f" The last group has all {len(paper.exhibits)} of {text(paper.authors)}."
+            words += f" The last group has all {len(paper.exhibits)} of “{text(paper.title)}”."
     return words
 
 

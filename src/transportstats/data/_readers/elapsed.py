@@ -57,7 +57,6 @@ def seconds(table: Table, start: list[Column], end: list[Column], unit: str | No
         elapsed, how = _difference(table, bounds, first, last), "in minutes and seconds"
     elif time_kind(end[0]) != "clock" or len(end) > 1:
         elapsed = _between_stamps(table, start, end)
-        table.notes[:] = [note for note in table.notes if note != f"Time: {names_of(end)}."]
     elif unit:
         problem = f"{names_of(bounds)} are read as times of day, which have no unit"
         remedy = "leave unit out, and if they are a stopwatch's, add (mm:ss) to their names"

@@ -120,7 +120,9 @@ def _read(file: Path, decimal: str | None, sheet: str | None, select: Selector |
         try:
             parts[member] = _clean(_table(data, decimal, page, select))
         except ValueError as error:
-            raise ValueError(f"in {quoted(member)}, {error}" if member else str(error)) from None
+            notice = _notices.notice_of(error)
+            place = f"in {quoted(member)}, " if member else ""
+            raise _notices.refusal(notice._replace(problem=place + notice.problem)) from None
     table = _join(parts)
     if any(parts):
         table.notes.insert(0, f"Read from it: {listed(list(parts), 4)}.")

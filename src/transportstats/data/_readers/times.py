@@ -188,7 +188,8 @@ def localised(table: Table, times: Times, ahead: FloatArray | None) -> Times:
 
 def as_written(table: Table, columns: list[Column], parameter: str = "time") -> Times:
     """Set aside the rows that have no time, and give the others as the file's clock shows them."""
-    table.note(f"Time: {names_of(columns)}.")
+    if parameter != "end":  # a trip's end is named with its travel time
+        table.note(f"Time: {names_of(columns)}.")
     halves = list(filter(_is_half, columns))
     columns = [column for column in columns if column not in halves] or columns
     hint = "write times like 2024-03-14 18:30, or "

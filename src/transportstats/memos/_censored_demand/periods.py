@@ -196,7 +196,7 @@ def _losses(memo: Memo, records: pd.DataFrame, model: CensoredGP, level: float) 
     headings = ["Trips recorded", "Trips wanted", "Trips lost", "Low", "High"]
     shown = pd.DataFrame(largest.to_numpy(), pd.Index(times, name="When"), headings)
     caption = (
-        f"The {len(largest)} largest of the {len(lost):,} losses, which are all in lost_trips.csv. "
+        f"The largest losses ({len(largest)} of {len(lost):,}). All are in lost_trips.csv. "
         f"Low and High are the ends of the {interval(level)} for the trips lost."
     )
     layout = {"formats": ".1f", "title": "The largest losses", "headline": True}

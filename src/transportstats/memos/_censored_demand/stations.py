@@ -109,7 +109,7 @@ def _where(memo: Memo, city: LostTrips, ranked: pd.DataFrame, worst: pd.DataFram
     shown["Worst hour"] = [f"{hour:02}:00" for hour in worst["worst_hour"]]
     shown.index = pd.Index(worst["name"], name="Station")
     caption = (
-        f"The worst {len(worst)} of the {len(ranked):,} stations, which are all in stations.csv. "
+        f"The worst stations ({len(worst)} of {len(ranked):,}). All are in stations.csv. "
         f"Low and High are the ends of the {interval(city.level)}."
     )
     layout = {"formats": ".1f", "title": "The stations that turned most riders away"}
