@@ -31,14 +31,23 @@ def dask(toy):
         process.wait()
 
 
+def start_scheduler(toy, dask):
+    contact = toy.root / "scheduler.json"
+    process = dask("scheduler", "--port", "0", "--scheduler-file", contact)
+    toy.wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+    return json.loads(contact.read_text())["address"], process
+
+
+def wait_for_workers(address, count):
+    with pytest.importorskip("distributed").Client(address, set_as_default=False) as client:
+        client.wait_for_workers(count, timeout=120)
+
+
 @pytest.mark.book
 def test_a_cluster_gives_the_local_tables_although_a_worker_is_killed(
     toy, dask, monkeypatch, capsys
 ):
-    contact = toy.root / "scheduler.json"
-    dask("scheduler", "--port", "0", "--scheduler-file", contact)
-    toy.wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-    address = json.loads(contact.read_text())["address"]
+    address, _ = start_scheduler(toy, dask)
     command = [
         "reproduce",
         "01_mean",
@@ -56,8 +65,7 @@ def test_a_cluster_gives_the_local_tables_although_a_worker_is_killed(
     assert "has no workers" in capsys.readouterr().err
 
     workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-    with pytest.importorskip("distributed").Client(address, set_as_default=False) as client:
-        client.wait_for_workers(2, timeout=120)
+    wait_for_workers(address, 2)
     run = toy.start(*command)
     toy.wait_until(lambda: all(toy.calls().count(worker.pid) >= 3 for worker in workers))
     workers[0].kill()
@@ -67,6 +75,19 @@ def test_a_cluster_gives_the_local_tables_although_a_worker_is_killed(
 
     assert main(["reproduce", "01_mean", "--jobs", "1", "--out", "local"]) == 0
     assert toy.files(toy.work / "cluster" / "figures") == toy.files(toy.work / "local" / "figures")
+
+
+@pytest.mark.book
+def test_a_sweep_on_a_cluster_gives_the_local_tables(toy, dask):
+    address, _ = start_scheduler(toy, dask)
+    worker = dask("worker", address, "--nthreads", "1", "--no-nanny")
+    wait_for_workers(address, 1)
+    sweep = ["reproduce", "01_mean", "--sweep", "seed", "1,2"]
+    assert main([*sweep, "--scheduler", address, "--out", "cluster"]) == 0
+    assert set(toy.calls()) == {worker.pid}
+    assert main([*sweep, "--jobs", "1", "--out", "local"]) == 0
+    tables = toy.files(toy.work / "cluster" / "tables")
+    assert tables and tables == toy.files(toy.work / "local" / "tables")
 
 
 def test_an_unreachable_scheduler_is_refused_at_the_start(toy, monkeypatch, capsys):
@@ -83,13 +104,9 @@ def test_an_unreachable_scheduler_is_refused_at_the_start(toy, monkeypatch, caps
 def test_a_worker_of_another_version_and_a_lost_scheduler_are_one_line(
     toy, dask, monkeypatch, capsys
 ):
-    contact = toy.root / "scheduler.json"
-    scheduler = dask("scheduler", "--port", "0", "--scheduler-file", contact)
-    toy.wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-    address = json.loads(contact.read_text())["address"]
+    address, scheduler = start_scheduler(toy, dask)
     dask("worker", address, "--nthreads", "1", "--no-nanny")
-    with pytest.importorskip("distributed").Client(address, set_as_default=False) as client:
-        client.wait_for_workers(1, timeout=120)
+    wait_for_workers(address, 1)
     command = ["reproduce", "01_mean", "--scheduler", address, "-p", "pause", "0.5"]
 
     monkeypatch.setattr(_cluster, "package_version", lambda: "9.9")
