@@ -69,6 +69,7 @@ report.compare("table_01", table, se=0.02)
 mean = Estimate("the mean", draws.mean(), 0.02, below=0)
 report.claim("The mean is negative.", estimates=mean, evidence="It is not.", data=dataset)
 warnings.warn("mind this")
+warnings.warn("mind this")
 """
 RATIO = f"""# %% [markdown]
 # # The ratio

@@ -44,7 +44,7 @@ def test_a_run_leaves_the_same_files_for_any_number_of_cores(toy, capsys):
     assert claims["notebook"].tolist() == ["01_mean"]
     assert ledger["verdict"].tolist() == ["match", "differs"]
     notebook = (out / "toy" / "01_mean.ipynb").read_text()
-    assert "Warning. Mind this." in notebook and "stderr" not in notebook
+    assert notebook.count("Warning. Mind this.") == 1 and "stderr" not in notebook
     assert "/tmp" not in notebook
     assert not (toy.root / "figures").exists()
     page = (out / "toy" / "01_mean.html").read_text()

@@ -27,6 +27,7 @@ class Output:
     def __init__(self, paper: str, *, literal: bool = False, notebook: str = "") -> None:
         self.paper = paper
         self._literal = literal
+        self._warned: set[tuple[int, str]] = set()
         self._started = _folder.timestamp()
         self._statement = Statement(paper, notebook) if notebook else None
         _style.apply_style(literal)
@@ -60,6 +61,10 @@ class Output:
 
     def _show_warning(self, message: Warning, category: type[Warning], *location: Any) -> None:
         """A warning that is meant for the reader is part of the page, and others are faults."""
+        once_a_cell = get_ipython().execution_count, str(message)
+        if once_a_cell in self._warned:
+            return
+        self._warned.add(once_a_cell)
         if issubclass(category, UserWarning):
             words = sentence(str(message))
             self._show("Warning.", words, {"kind": "finding", "is": "warning", "words": words})
