@@ -250,7 +250,8 @@ for sweep in range(1, 7):
         mean, variance = posterior(precision, shift)
         cavity_variance = 1 / (1 / variance[i] - precision[i])  # step 1
         cavity_mean = cavity_variance * (mean[i] / variance[i] - shift[i])
-        new_mean, new_variance = after_bound(record[i], cavity_mean, cavity_variance)
+        cavity = cavity_mean, cavity_variance
+        new_mean, new_variance = after_bound(record[i], *cavity)  # step 2
         precision[i] = 1 / new_variance - 1 / cavity_variance  # step 3
         shift[i] = new_mean / new_variance - cavity_mean / cavity_variance
     history.append(posterior(precision, shift)[0])

@@ -775,7 +775,7 @@ rows = {}
 for choice in choices:
     pairs = {hub: against("NCGP-A", hub, 0.3, **choice) for hub in hubs}
     rows[f"{choice['folds']} folds, ν = {choice['nu']}"] = {
-        hub: f"{100 * (1 - ratio):z.1f} ± {100 * se:.1f}"
+        hub: f"{100 * (1 - ratio):z.1f} ± {100 * se:.1f}".replace("-", "−")
         for hub, (ratio, se) in pairs.items()
     }
 table = pd.DataFrame.from_dict(rows, "index").rename_axis("choice")

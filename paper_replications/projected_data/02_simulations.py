@@ -47,8 +47,6 @@ if observations < 200 or min(repetitions, resamples, x_draws) < 2 or shared < 1:
         "the study needs at least 200 observations, 2 repetitions, resamples and "
         "x_draws, and 1 shared; raise the one that is too small"
     )
-if observations < 1000 and resamples < 5:
-    raise ValueError("refits can fail on so few observations; give 5 or more resamples")
 
 # %% [markdown]
 # ## The design
@@ -253,7 +251,7 @@ def spread_of(replicates):
 def replicates_to_check(scores, rng):
     """Twenty (repetition, resample) pairs at random, and then the most extreme."""
     at_random = rng.integers(scores.size, size=20)
-    places = [*at_random, np.nanargmax(np.abs(scores))]
+    places = [*at_random, np.nan_to_num(np.abs(scores)).argmax()]
     return np.column_stack(np.unravel_index(places, scores.shape))
 
 

@@ -310,10 +310,9 @@ for score, gap in zip(w * z, gaps, strict=True):
 # Whole days are slow or quick together, so a Kalman filter follows the level of the
 # scores, and only the excess over that level is added. No trip adds more than three
 # quarters of the threshold, so one alone raises no alarm, unless readings are half an
-# hour or more apart. The sum stops at one and a half times
-# the threshold, so that the alarm ends soon after the jam. And it finds the
-# threshold for you, as the lowest at which the fitted days give no more alarms than you
-# accept.
+# hour or more apart. The sum stops at one and a half times the threshold, and the alarm
+# ends when it is back at half, which is soon after the jam. And it finds the threshold
+# for you, as the lowest at which the fitted days give no more alarms than you accept.
 
 # %%
 alarm = density.IncidentAlarm(alarms_per_week).fit(early, at=early.index)
@@ -338,6 +337,7 @@ upper.set_ylabel("travel time (s)")
 lower.plot(at, by_hand, color=colour(4), label="sum by hand")
 lower.plot(scanned["score"], color=colour(0), label="IncidentAlarm")
 lower.axhline(alarm.threshold_, color=colour("truth"), ls="--", label="threshold")
+lower.axhline(alarm.threshold_ / 2, color=colour("truth"), ls=":", label="all clear")
 lower.set(xlabel=f"time on {date.day} {date:%B %Y}", ylabel="score")
 lower.xaxis.set_major_formatter(mdates.DateFormatter("%H:%M"))
 upper.axvspan(begins, ends, color=colour(5), alpha=0.2, label="injected incident")
