@@ -1114,8 +1114,17 @@ _ = claim(
             below=4.2,
         ),
         Estimate("its lead in percentage points", gain, gain_se, above=0),
+        Estimate(
+            "its % error for a with three links, at another draw of x,",
+            np.mean(misses),
+            np.std(misses, ddof=1),
+            above=-4.2,
+            below=4.2,
+            df=x_draws - 1,
+        ),
     ],
-    evidence="The twelve cases have 30 parameters in all, and we test each.",
+    evidence="The twelve cases have 30 parameters in all, and we test each. The "
+    "paper's draw of x is unknown, so we also ask what another draw could give.",
 )
 
 # %% tags=["hide-input"]
