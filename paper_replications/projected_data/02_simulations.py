@@ -1102,29 +1102,22 @@ _ = claim(
 # %% tags=["hide-input"]
 gain = miss["reported"].abs() - miss["bootstrap"].abs()
 gain_se = miss_se["reported"] + miss_se["bootstrap"]  # the most that it can be
+within = partial(Estimate, above=-4.2, below=4.2)
 _ = claim(
     "Bootstrap standard errors are within 4.2% of the true ones in all twelve cases, "
     "and closer than those that ordinary software reports.",
     estimates=[
-        Estimate(
+        within(
             "the bootstrap's % error",
             miss["bootstrap"],
             miss_se["bootstrap"],
-            above=-4.2,
-            below=4.2,
+            reading="our draw of x",
         ),
         Estimate("its lead in percentage points", gain, gain_se, above=0),
-        Estimate(
-            "its % error for a with three links, at another draw of x,",
-            np.mean(misses),
-            np.std(misses, ddof=1),
-            above=-4.2,
-            below=4.2,
-            df=x_draws - 1,
-        ),
+        within("its % error for a with three links", misses, 0, reading="other draws"),
     ],
     evidence="The twelve cases have 30 parameters in all, and we test each. The "
-    "paper's draw of x is unknown, so we also ask what another draw could give.",
+    "paper's draw of x is unknown, so other draws are a second reading.",
 )
 
 # %% tags=["hide-input"]
